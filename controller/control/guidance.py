@@ -9,7 +9,7 @@ from controller.control.motion import Aim, working_height
 from controller.control.steering import GREATEST_SLANT, Course, steer
 from controller.estimation.estimator import Belief
 from controller.settings import Settings
-from planners.plan import Push
+from planners.plan import Contact, Push
 from planners.reach import gap_to
 from workcell.arrays import Array
 from workcell.pose import Pose
@@ -21,10 +21,7 @@ _HEEDED_ROOM = 0.06  # [m] between the block and an edge or an obstacle
 _RUN_ON = np.array([0.005, 0.015, 0.03])  # [m] by which a push may outlast its plan
 _TIME_TO_LIMIT = 0.4  # [s]
 _SWERVE = 0.3  # of its way, by which a block that passes a limit may stray towards it
-_STOPPING = (
-    (0.003, 0.003),
-    (0.012, 0.001),
-)  # [m] of way ahead, and of room that must be left there
+_STOPPING = ((0.003, 0.003), (0.012, 0.001))  # [m] of way ahead, and of room to be left there
 _CREEP = 0.025  # [m/s]
 _TIME_TO_SEE = 0.2  # [s] from a touch until the arm can have answered the frame that shows it
 _LEAD = 0.04  # [s] by which the arm's direction lags the one that is asked for
@@ -35,6 +32,16 @@ _ROLLING = 0.2  # [rad] of the turn ahead, for which the pusher must have room t
 _STEEPEST = 1.0  # the way along a face over that into it
 _BELOW_TOP = 0.1  # of the way from the block's top to the pushing height, where a push may begin
 _IN_LINE = 0.0015  # [m] beside the line of the push
+_LEVER_FREEDOM = 0.01  # [m] by which a contact may shift in a replan, until it is made
+_LEVER_SLIDING, _LEVER_STEERING = 0.006, 0.003  # [m] by which sliding and slant shift it after that
+_LEVER_GRID = 0.002  # [m], so that the request stays the same while the pusher closes the gap
+
+
+def aimed_contact(face: Face, push: Push) -> Contact:
+    """Return the levers that a replan may choose from, on the way to a push."""
+    lever = face.lever(np.array(push.contact))
+    low, high = np.clip([lever - _LEVER_FREEDOM, lever + _LEVER_FREEDOM], *face.levers)
+    return Contact(push.face, (float(low), float(high)))
 
 
 class Guidance:
@@ -71,6 +78,16 @@ class Guidance:
         centre = belief.pose.to_local(tip[:2])
         gap = face.offset - float(centre @ face.normal) - belief.contact_distance
         return face.lever(centre), gap
+
+    def held_contact(self, belief: Belief, tip: Array, face: Face, push: Push) -> Contact:
+        """Return the levers that a replan may choose from in mid-push."""
+        present = self.contact(belief, tip, face)[0]
+        shift = belief.touch.lever_error - self._pusher.radius * push.turn / 2
+        low, high = self.usable(face)
+        low, high = max(low, present - _LEVER_SLIDING), min(high, present + _LEVER_SLIDING)
+        ends = min(low, present) - _LEVER_STEERING, max(high, present) + _LEVER_STEERING
+        low, high = (round((end + shift) / _LEVER_GRID) * _LEVER_GRID for end in ends)
+        return Contact(push.face, (low, high), made=True)
 
     def course(self, belief: Belief, tip: Array, face: Face, target: Pose) -> Course:
         """Return the rest of a push that is to end at a pose in the table's frame."""

@@ -7,11 +7,12 @@ from enum import StrEnum
 import numpy as np
 
 from controller.control.descent import HEIGHT_DOUBT, Caution, Descent
-from controller.control.guidance import Guidance
+from controller.control.guidance import Guidance, aimed_contact
 from controller.control.headway import Headway, Setback
 from controller.control.helm import Helm
 from controller.control.lookout import BLIND_PUSH, Lookout, Sight
 from controller.control.motion import Aim, Reference
+from controller.control.precision import ACCEPT_WITHIN, AIM_WITHIN, FAR, STRICTEST, Precision
 from controller.control.pricing import Pricing
 from controller.control.steering import Course
 from controller.estimation.estimator import Belief
@@ -25,17 +26,7 @@ from workcell.devices import ArmState
 from workcell.path import PusherPath
 from workcell.pose import Pose
 
-_LEVER_FREEDOM = 0.01  # [m] by which a contact may shift in a replan, until it is made
-_LEVER_GRID = 0.002  # [m]
-_LEVER_SLIDING, _LEVER_STEERING = 0.006, 0.003  # [m] by which sliding and slant shift it after that
-# Shares of the goal's tolerance. The rest is left for the camera's error.
-_AIM_WITHIN, _ACCEPT_WITHIN = 0.7, 0.85
-_MISS_SHARE, _GREATEST_MISS = 0.04, 0.005  # of the error, and [m]: what feedback can still mend
-_HELD_SHARE, _HELD_MISS = 0.2, 0.01  # likewise in mid-push, where exactness is worth no detour
-_BIAS_DEVIATIONS, _NARROWEST = 0.7, 0.55  # kept from the tolerance, and the least share left of it
-_STRICTEST = 4  # times that the miss is halved, if no push seems worth its time
-_LEAST_WAY = 0.04  # of the block's error: a push with less way left than this is over
-_FAR = 0.05  # [m]; a greater error counts as this one
+_STUCK = 0.01  # [m]; a push that is cramped after less way than this has failed
 _UNSEEN = 0.0002  # [m] of predicted motion, which the next frames must bear out
 _MOVED_BY_OTHERS = 0.02  # [m]
 
@@ -47,10 +38,6 @@ class Phase(StrEnum):
     TRAVEL = "travel"
     PUSH = "push"
     RETREAT = "retreat"
-
-
-def _on_grid(lever: float) -> float:
-    return round(lever / _LEVER_GRID) * _LEVER_GRID
 
 
 class Pilot:
@@ -74,6 +61,7 @@ class Pilot:
         self._faces = settings.planner.faces(settings.block, settings.pusher)
         self._guidance, self._descent = Guidance(settings), Descent(settings, caution)
         self._pricing = Pricing(settings, self._faces, lookout)
+        self._precision = Precision(settings.block)
         self._helm = Helm(settings, self._descent.travel())
         self._target: Push | None = None
         self._end = self._in_sight = self._left_at = self._begun_at = Pose()
@@ -81,7 +69,7 @@ class Pilot:
         self.attempts = 0
         self.ahead: Callable[[Pose], Pose | None] = lambda _: None
         self.failed_at: Array | None = None
-        self._strictness, self._retreats, self._is_felt = 0, lookout.retreats, False
+        self._retreats, self._is_felt = lookout.retreats, False
         self.phase, self.contacts, self.headway = Phase.WAIT, 0, Headway()
         self.problem: str | None = None
 
@@ -95,28 +83,14 @@ class Pilot:
             return None
         face = self._faces[self._target.face]
         if self.phase is Phase.PUSH:
-            present = self._guidance.contact(belief, tip, face)[0]
-            shift = belief.touch.lever_error - self._settings.pusher.radius * self._target.turn / 2
-            low, high = self._guidance.usable(face)
-            low, high = max(low, present - _LEVER_SLIDING), min(high, present + _LEVER_SLIDING)
-            low, high = min(low, present) - _LEVER_STEERING, max(high, present) + _LEVER_STEERING
-            # On a grid, the question stays the same while the pusher closes the gap.
-            levers = (_on_grid(low + shift), _on_grid(high + shift))
-            return Contact(self._target.face, levers, made=True)
-        lever = face.lever(np.array(self._target.contact))
-        low, high = np.clip([lever - _LEVER_FREEDOM, lever + _LEVER_FREEDOM], *face.levers)
-        return Contact(self._target.face, (float(low), float(high)))
+            return self._guidance.held_contact(belief, tip, face, self._target)
+        return aimed_contact(face, self._target)
 
     def cost(self, belief: Belief, goal: GoalSettings, tip: Array, push: Push | None) -> TimeCost:
         """Return what the next plan's contacts and its miss cost. A route may name the push."""
-        goal = self._narrowed(goal, belief)
-        far = min(_MISS_SHARE * self._error(belief.on_table, goal.pose), _GREATEST_MISS)
-        if self.phase is Phase.PUSH:
-            moved = self._error(self._begun_at, belief.on_table)  # so it begins as it was planned
-            far = max(
-                far, min(_HELD_SHARE * self._error(self._begun_at, goal.pose), _HELD_MISS, moved)
-            )
-        miss = max(far, _AIM_WITHIN * self._tolerance(goal)) / 2**self._strictness
+        goal = self._precision.narrowed(goal, belief)
+        pushed_from = self._begun_at if self.phase is Phase.PUSH else None
+        miss = self._precision.miss(belief.on_table, goal, pushed_from)
         cost = self._pricing.cost(belief.on_table, goal.pose, tip, self._target, miss)
         return cost if push is None else self._pricing.confined(cost, push)
 
@@ -148,7 +122,7 @@ class Pilot:
             above = self._settings.block.height + self._settings.pusher.clearance
             self._descent.is_rising = min(start.position[2], state.position[2]) < above
             return self._helm.rise(start)
-        aim = self._aim(belief, answer, self._narrowed(goal, belief), start, state)
+        aim = self._aim(belief, answer, self._precision.narrowed(goal, belief), start, state)
         self.problem = self.problem or self.headway.problem
         return self._helm.path(aim, start, belief.pose, may_touch=self.phase is not Phase.TRAVEL)
 
@@ -175,7 +149,7 @@ class Pilot:
             return self._back_away(belief, start)
         if self.phase is Phase.PUSH and (aim := self._go_on_pushing(belief, answer, goal, tip)):
             return aim
-        if goal.miss(pose) <= (_ACCEPT_WITHIN if self.phase is Phase.RETREAT else _AIM_WITHIN):
+        if goal.miss(pose) <= (ACCEPT_WITHIN if self.phase is Phase.RETREAT else AIM_WITHIN):
             self.phase, self._target = Phase.RETREAT, None
             return self.step_back(belief, start)
         if self._error(self._left_at, pose) > _MOVED_BY_OTHERS:
@@ -244,22 +218,22 @@ class Pilot:
         while it is nearly as good.
         """
         plan, contact = answer.plan, answer.request.contact
-        least, pushes, held = self._least_way(plan.start, goal), plan.pushes, plan.held
+        least, pushes, held = self._precision.least_way(plan.start, goal), plan.pushes, plan.held
         if plan.age is not None and contact and contact.made:
             pushes = pushes[1:]  # the pusher has just left that contact
         elif plan.age is None and self._target is not None:
             if held is None or held.pushes[0].face != self._target.face:
                 return
             affordable = held.cost <= (1 + self._settings.motion.switch_margin) * plan.cost
-            if affordable and self._way(held.pushes[0]) > least:
+            if affordable and self._precision.way(held.pushes[0]) > least:
                 pushes = held.pushes
-        self._target = next((push for push in pushes if self._way(push) > least), None)
+        self._target = next((push for push in pushes if self._precision.way(push) > least), None)
         if self._target is not None:
             self._end = self._target.apply(plan.start)
-        elif plan.age is None or self._strictness == _STRICTEST:
+        elif plan.age is None or self._precision.strictness == STRICTEST:
             self.problem = "no push brings the block nearer; try a longer planner.horizon"
         elif not (contact and contact.made):
-            self._strictness += 1
+            self._precision.strictness += 1
 
     def _go_on_pushing(
         self, belief: Belief, answer: Answer, goal: GoalSettings, tip: Array
@@ -274,7 +248,7 @@ class Pilot:
             return None
         course = self._course(belief, tip, goal)
         if self._guidance.is_cramped(belief, course):
-            stuck = self._error(self._begun_at, pose) < _LEVER_FREEDOM
+            stuck = self._error(self._begun_at, pose) < _STUCK
             self._end_attempt(pose, goal, Setback.CRAMPED if stuck else None)
             return None
         lever, gap = self._guidance.contact(belief, tip, face)
@@ -282,7 +256,7 @@ class Pilot:
         on_face = face.levers[0] - slack <= lever <= face.levers[1] + slack
         near = -pusher.radius < gap < self._descent.widest + pusher.clearance
         way = math.copysign(self._error(Pose(), course.end), course.length)
-        is_over = way < 0.5 * self._least_way(pose, goal)
+        is_over = way < 0.5 * self._precision.least_way(pose, goal)
         # A motion that is only predicted ends no push: the pusher waits for the frames.
         unproved = not belief.touch.confirmed and belief.unseen > _UNSEEN
         if unproved and is_over and self._lookout.sight is not Sight.CLEAR:
@@ -294,9 +268,9 @@ class Pilot:
         if belief.touch.confirmed:
             self._descent.confirm()
         if self._error(self._begun_at, pose) > _UNSEEN:
-            self._strictness = 0
-        elif self._strictness < _STRICTEST // 2:  # once there, it seemed not worth its time
-            self._strictness += 1
+            self._precision.strictness = 0
+        elif self._precision.strictness < STRICTEST // 2:  # it seemed not worth its time
+            self._precision.strictness += 1
         else:
             self._pricing.give_up(pose, self._target)
         self._end_attempt(pose, goal)
@@ -308,9 +282,9 @@ class Pilot:
         face = self._faces[self._target.face]
         if via := self.ahead(belief.on_table):
             return self._guidance.course(belief, tip, face, via)
-        if self._error(self._end, goal.pose) < _FAR:
+        if self._error(self._end, goal.pose) < FAR:
             course = self._guidance.course(belief, tip, face, goal.pose)
-            if goal.miss(belief.on_table.compose(course.end)) <= _AIM_WITHIN:
+            if goal.miss(belief.on_table.compose(course.end)) <= AIM_WITHIN:
                 return course
         return self._guidance.course(belief, tip, face, self._end)
 
@@ -322,27 +296,6 @@ class Pilot:
         self._left_at, self.failed_at = pose, self._landing if setback else None
         self.attempts += 1
         self.restart()
-
-    def _narrowed(self, goal: GoalSettings, belief: Belief) -> GoalSettings:
-        """Return the goal with tolerances that leave room for the error of the calibration."""
-        bias, rho = _BIAS_DEVIATIONS * belief.bias, self._settings.block.friction_length
-        narrowed = {}
-        for key, error in (("position_tolerance", bias), ("angle_tolerance", bias / rho)):
-            given = getattr(goal, key)
-            narrowed[key] = min(max((given - error) / _ACCEPT_WITHIN, _NARROWEST * given), given)
-        return goal.model_copy(update=narrowed)
-
-    def _tolerance(self, goal: GoalSettings) -> float:
-        rho = self._settings.block.friction_length
-        return min(goal.position_tolerance, rho * goal.angle_tolerance)
-
-    def _least_way(self, pose: Pose, goal: GoalSettings) -> float:
-        return max(
-            0.2 * self._tolerance(goal), _LEAST_WAY * min(self._error(pose, goal.pose), _FAR)
-        )
-
-    def _way(self, push: Push) -> float:
-        return math.hypot(push.chord, self._settings.block.friction_length * push.turn)
 
     def _error(self, pose: Pose, other: Pose) -> float:
         return self._settings.block.displacement(pose, other)
