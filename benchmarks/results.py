@@ -84,15 +84,16 @@ def settings_of(row: str) -> Settings:
 def run_trial(row: str, seed: int) -> dict[str, Any]:
     """Return a trial's verdict, its plans' gaps, its cycles' times and its estimates' errors."""
     settings, gaps, cycles = staged(settings_of(row), seed), [], []
-    holds = 0
+    holds, first_plan = 0, math.inf
 
     def observe(cycle: Cycle) -> None:
-        nonlocal holds
+        nonlocal holds, first_plan
         holds += sum(event.kind == "hold" for event in cycle.events)
         if cycle.answer is not None:
             gaps.append(round(cycle.answer.plan.gap, 6))
-            if cycle.path is not None:
-                cycles.append(round(sum(cycle.times.values()), 5))
+            first_plan = min(first_plan, cycle.time)
+        if cycle.path is not None:
+            cycles.append(round(sum(cycle.times.values()), 5))
 
     planner, began = planner_for(settings.for_run()), time.process_time()
     with (
@@ -107,8 +108,8 @@ def run_trial(row: str, seed: int) -> dict[str, Any]:
             "latency_error": abs(learned.latency - rig.truth.latency),
             "offset_error": math.dist(learned.offset, offset),
         }
-    found = {"holds": holds, "gaps": gaps, "cycles": cycles, "cpu_s": time.process_time() - began}
-    return {"row": row, **asdict(trial), **errors, **found}
+    found = {"holds": holds, "gaps": gaps, "cycles": cycles, "first_plan_s": first_plan}
+    return {"row": row, **asdict(trial), **errors, **found, "cpu_s": time.process_time() - began}
 
 
 def line(row: str, trials: list[dict[str, Any]]) -> str:
@@ -119,6 +120,7 @@ def line(row: str, trials: list[dict[str, Any]]) -> str:
 
     times = [trial["time_s"] if trial["success"] else math.inf for trial in trials]
     gaps, cycles = (np.concatenate([[], *(t[key] for t in trials)]) for key in ("gaps", "cycles"))
+    firsts = [trial["first_plan_s"] for trial in trials if not trial["refused"]] or [math.nan]
     cells = (
         row,
         f"{count('success')} of {len(trials)}",
@@ -130,6 +132,7 @@ def line(row: str, trials: list[dict[str, Any]]) -> str:
         *(f"{np.mean(gaps <= most):.1%}" for most in (0.01, 0.05)),
         f"{np.median(gaps):.2%}",
         "{:.1f}, {:.1f}".format(*np.percentile(cycles, (50, 99)) * 1e3),
+        f"{np.median(firsts):.2f}, {max(firsts):.2f}",
     )
     return " | ".join(map(str, cells))
 
@@ -162,7 +165,8 @@ def main() -> None:
 
     print(
         "row | reached | to 3 mm and 2° | median [s] | stops | holds | landings | refused | "
-        "latency to 10 ms | offset to 1 mm | gaps ≤ 1 % | ≤ 5 % | median gap | cycle [ms]"
+        "latency to 10 ms | offset to 1 mm | gaps ≤ 1 % | ≤ 5 % | median gap | "
+        "cycle: median, 99th percentile [ms] | first plan: median, latest [s]"
     )
     for row in rows:
         if own := [trial for trial in trials if trial["row"] == row]:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from planners.routing import Hindrance, Job, Route, Router
 
 _SLICES = 3  # of a search in one cycle, about 3 ms each, while the arm rests and nothing is planned
+_HURRY_AFTER = 12  # cycles, after which the rare long search gets twice the slices: half a frame
 _MOVED = 0.004  # [m] by which a block that is not being pushed must move, for the route to change
 _PLACED = 0.85  # of the tolerance
 _PATIENCE = 12  # pushes without a shorter route, or moves without one more block placed
@@ -87,6 +88,7 @@ class Navigator:
         self.leg: Leg | None = None
         self.problem: str | None = None
         self._job: Job[Any] | None = None
+        self._waited = 0
         self._searched: tuple[Pose, ...] = ()
         self._route: Route | None = None
         self._shunned: list[Hindrance] = []
@@ -99,8 +101,10 @@ class Navigator:
             return
         if self._job is None:
             self._searched = tuple(poses)  # so that `watch` notices what has moved meanwhile
+            self._waited = 0
             self._begin_search(poses, goals, tip)
-        for _ in range(_SLICES):
+        self._waited += 1
+        for _ in range(_SLICES if self._waited <= _HURRY_AFTER else 2 * _SLICES):
             if self._job is not None and (found := self._job.advance()) is not None:
                 self._job = None
                 self._take(found, self._searched, goals)
