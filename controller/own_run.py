@@ -45,7 +45,8 @@ class RunResult:
         reason: How it ended, in words.
         time_s: How long it took [s].
         position_error: The block's distance [m] from the goal: the true one if arm and camera are
-            both simulated, else the last measured, and infinite if there is none.
+            both simulated, else the last measured, and infinite if there is none. Of several
+            blocks it is the greatest.
         angle_error: The same for its angle [rad].
         log: The run's log, or None if the operator did not agree to it.
         learned: The latency, the robot's offset and the friction, each with its deviation.
@@ -114,11 +115,11 @@ def push_to_goal(
         simulate = partial(open_simulated_rig, "sim", settings, seed, start)
         simulated = None if arm and camera else stack.enter_context(simulate())
         own_camera = stack.enter_context(closing(camera(settings, clock))) if camera else None
-        block = _look(settings, own_camera, bool(arm))
+        blocks = _look(settings, own_camera, bool(arm))
         if moves_for_real:
             if isinstance(own_camera, OpenCvCamera):
                 preflight.refuse_recording(own_camera.source)
-            _check_real_cell(settings, block, attach(clock))
+            _check_real_cell(settings, blocks, attach(clock))
         if arm and confirm(_question(settings, blind=camera is None)) is not True:
             return RunResult(False, False, "the operator did not agree, so the arm was not moved")
 
@@ -127,7 +128,7 @@ def push_to_goal(
         own_arm = stack.enter_context(closing(arm(settings, clock))) if arm else None
         rig = _rig(own_arm, own_camera, clock, simulated, settings, seed)
         loop = stack.enter_context(open_loop(settings, rig, attach(rig.clock)))
-        if own_arm and (problem := preflight.opened_arm_problem(settings, own_arm, block)):
+        if own_arm and (problem := preflight.opened_arm_problem(settings, own_arm, blocks)):
             loop.supervisor.request_stop(problem)
         outcome, _ = attend(loop, [recorder])
         if isinstance(rig, SimulatedRig):
@@ -135,8 +136,7 @@ def push_to_goal(
             success, reason = trial.success, trial.reason
             errors = (trial.position_error, trial.angle_error)
         else:
-            success, reason = outcome.success, outcome.reason
-            errors = outcome.errors(loop.goal.pose)
+            success, reason, errors = outcome.success, outcome.reason, outcome.errors
         result = RunResult(
             success, outcome.stopped, reason, outcome.time, *errors, log, outcome.learned
         )
@@ -160,21 +160,21 @@ def _check(settings: Settings, name: str, clock: Clock | None, has_camera: bool)
         say(line)
 
 
-def _look(settings: Settings, camera: Camera | None, for_an_arm: bool) -> Pose | None:
-    """Check the view of the caller's camera. Return the block's pose, if an arm is to push it."""
+def _look(settings: Settings, camera: Camera | None, for_an_arm: bool) -> list[Pose]:
+    """Check the view of the caller's camera. Return the blocks' poses, if an arm is to push."""
     if camera is None:
-        return None
+        return []
     for warning in preflight.check_sight(settings, camera):
         say(f"Warning: {warning}.")
-    return preflight.find_block(settings, camera) if for_an_arm else None
+    return preflight.find_blocks(settings, camera) if for_an_arm else []
 
 
-def _check_real_cell(settings: Settings, block: Pose | None, planning: Planning) -> None:
+def _check_real_cell(settings: Settings, blocks: list[Pose], planning: Planning) -> None:
     if settings.robot.is_named:
-        for warning in preflight.check_robot(settings, block)[1]:
+        for warning in preflight.check_robot(settings, blocks)[1]:
             say(f"Warning: {warning}.")
-    if block is not None:
-        say(preflight.first_push(settings, block, planning))
+    if blocks:
+        say(preflight.first_push(settings, blocks, planning))
 
 
 def _open_planning(

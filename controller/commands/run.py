@@ -75,14 +75,14 @@ def run(
             page = watching.open_view(stack, settings, about, view_host, view_port)
         planning = stack.enter_context(closing(ProcessPlanning(settings, say)))
         camera = stack.enter_context(closing(open_camera(settings, clock, video)))
-        pose, intent = describe_intent(settings, camera, planning)
+        poses, intent = describe_intent(settings, camera, planning)
         say(intent)
         if later_goals:
             say(f"It will then go on to {len(later_goals)} more goals, without asking again.")
         if page is not None:
             say("While the arm moves, whoever has the view's address can move its goal.")
         if dry_run or not (yes or confirm("Is the workspace clear? Type yes to move the arm: ")):
-            distance, angle = pose.error_to(settings.goal.pose)
+            distance, angle = _errors_at_first(settings, poses)
             record: dict[str, object] = {
                 "success": False,
                 "time_s": 0.0,
@@ -98,16 +98,16 @@ def run(
         )
         loop = stack.enter_context(open_loop(settings, Rig(camera, arm, clock), planning))
         outcome = _run_until_given_up(loop, planning, recorder, page)
-        results = [_result(outcome, loop.goal.pose)]
+        results = [_result(outcome)]
         while later_goals and outcome.success:
             outcome = _go_on(loop, later_goals.pop(0), outcome) or _run_until_given_up(
                 loop, planning, recorder, page
             )
-            results.append(_result(outcome, loop.goal.pose))
+            results.append(_result(outcome))
         record = {**results[-1], **outcome.findings(), "log": str(log), "goals": results}
         recorder.end(record)
 
-    text = summary(outcome.success, outcome, outcome.reason, outcome.errors(loop.goal.pose))
+    text = summary(outcome.success, outcome, outcome.reason, outcome.errors)
     if goals:
         reached = sum(result["success"] for result in results)
         text += f"\nReached {reached} of {len(results) + len(later_goals)} goals."
@@ -152,8 +152,14 @@ def _go_on(loop: "ControlLoop", goal: "Pose", last: "Outcome") -> "Outcome | Non
     return None
 
 
-def _result(outcome: "Outcome", goal: "Pose") -> dict[str, Any]:
-    distance, angle = outcome.errors(goal)
+def _errors_at_first(settings: "Settings", poses: list["Pose"]) -> tuple[float, float]:
+    from controller.control.cycle import BlockState, worst_errors
+
+    return worst_errors(map(BlockState, poses, settings.goals_from(poses)))
+
+
+def _result(outcome: "Outcome") -> dict[str, Any]:
+    distance, angle = outcome.errors
     return {
         "success": outcome.success,
         "stopped": outcome.stopped,

@@ -1,7 +1,7 @@
 """What the loop tells its observers."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +19,17 @@ class BlockState(NamedTuple):
 
     pose: Pose | None
     goal: Pose
+
+    @property
+    def errors(self) -> tuple[float, float]:
+        """Its distance [m] and angle [rad] from the goal, or infinity if it has not been seen."""
+        return self.pose.error_to(self.goal) if self.pose else (math.inf, math.inf)
+
+
+def worst_errors(blocks: Iterable[BlockState]) -> tuple[float, float]:
+    """Return the greatest distance [m] and the greatest angle [rad] of any block from its goal."""
+    distances, angles = zip(*(block.errors for block in blocks), strict=True)
+    return max(distances), max(angles)
 
 
 @dataclass(frozen=True)
@@ -65,6 +76,11 @@ class Cycle:
     others: tuple[BlockState, ...] = ()
     route: tuple[Pose, ...] = ()
 
+    @property
+    def blocks(self) -> tuple[BlockState, ...]:
+        """All of them, the first too."""
+        return (BlockState(self.pose, self.goal), *self.others)
+
 
 Observer = Callable[[Cycle], None]
 """Is called in the loop's thread after every cycle, so it must return at once."""
@@ -84,6 +100,7 @@ class Outcome:
         contacts: How many pushes began.
         learned: The latency, the robot's offset and the friction.
         deviations: The standard deviations of `pose`, in position [m] and in angle [rad].
+        errors: The `worst_errors` of the last cycle.
     """
 
     success: bool
@@ -95,13 +112,10 @@ class Outcome:
     contacts: int
     learned: Learned | None = None
     deviations: tuple[float, float] = (math.inf, math.inf)
+    errors: tuple[float, float] = (math.inf, math.inf)
 
     def findings(self) -> dict[str, object]:
         """Return what was learned, and the pose's deviations, as a command's JSON has them."""
         position, angle = self.deviations
         learned = self.learned and self.learned._asdict()
         return {"learned": learned, "position_deviation": position, "angle_deviation": angle}
-
-    def errors(self, goal: Pose) -> tuple[float, float]:
-        """Return the last measured distance [m] and angle [rad] from a goal, or infinity."""
-        return self.pose.error_to(goal) if self.pose else (math.inf, math.inf)

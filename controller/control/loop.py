@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from controller.control.cycle import BlockState, Cycle, Observer, Outcome
+from controller.control.cycle import BlockState, Cycle, Observer, Outcome, worst_errors
 from controller.control.mission import Mission
 from controller.control.supervisor import Mode, Supervisor
 from controller.control.watch import Tracker, Watch
@@ -251,5 +251,5 @@ class ControlLoop:
         else:
             return None
         counts = self._cycles, mission.contacts
-        found = cycle.learned, self._watches[0].estimator.deviations
+        found = cycle.learned, self._watches[0].estimator.deviations, worst_errors(cycle.blocks)
         return Outcome(success, stopped, reason, cycle.time, cycle.pose, *counts, *found)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Literal, Self
 
@@ -107,6 +107,13 @@ class Settings(Section):
         """Raise InputError unless the block can get to this goal, with room for the pusher."""
         self._check_place(goal, start, self.has_routes)
         self._check_goals_apart(goal)
+
+    def goals_from(self, poses: Sequence[Pose]) -> list[Pose]:
+        """Return each block's goal: for a symmetric one, at the angle nearest to its pose."""
+        return [
+            cell.block.equivalent_goal(pose, cell.goal.pose)
+            for cell, pose in zip(self.for_each_block(), poses, strict=True)
+        ]
 
     @property
     def has_routes(self) -> bool:

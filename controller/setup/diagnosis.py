@@ -141,7 +141,7 @@ def _pace(settings: Settings, period: float, age: float) -> Finding:
 def check_robot(settings: Settings) -> Finding:
     """Check that the robot answers, is ready, can serve the workspace and stands over it."""
     try:
-        tip, warnings = preflight.check_robot(settings, None)
+        tip, warnings = preflight.check_robot(settings)
     except PushTError as error:
         return Finding("robot", "failed", str(error))
     where = f"the pusher's tip is {preflight.describe_tip(tip)}"

@@ -5,11 +5,13 @@
 
 import math
 import os
+from collections.abc import Sequence
 from contextlib import closing
 
 import numpy as np
 
 from controller.control.limits import place_problem
+from controller.control.navigator import Navigator
 from controller.control.pose_camera import PoseCamera
 from controller.control.rig import open_tracker
 from controller.planning.interface import Planning, Request
@@ -81,53 +83,61 @@ def refuse_recording(source: int | str | None) -> None:
         )
 
 
-def describe_intent(settings: Settings, camera: Camera, planning: Planning) -> tuple[Pose, str]:
-    """Make every check of a real cell. Return the block's pose and what is to come."""
-    cells = settings.for_each_block()
-    warnings = dict.fromkeys(each for cell in cells for each in check_sight(cell, camera))
-    block, *others = (find_block(cell, camera) for cell in cells)
-    tip, doubts = check_robot(settings, block)
-    for cell, other in zip(cells[1:], others, strict=True):
-        if problem := _tip_problem(cell, tip, other):
-            raise DeviceError(problem)
+def describe_intent(
+    settings: Settings, camera: Camera, planning: Planning
+) -> tuple[list[Pose], str]:
+    """Make every check of a real cell. Return the blocks' poses and what is to come."""
+    warnings, blocks = check_sight(settings, camera), find_blocks(settings, camera)
+    tip, doubts = check_robot(settings, blocks)
+    names = ["The block", *(f"Block {number + 1}" for number in range(1, len(blocks)))]
     lines = [
         *settings_remarks(settings, not isinstance(camera, PoseCamera)),
         *(f"Warning: {warning}." for warning in [*warnings, *doubts]),
-        f"The block is at {_place(block)}; its goal is {_place(settings.goal.pose)}.",
         *(
-            f"Block {number} is at {_place(other)}; its goal is {_place(cell.goal.pose)}."
-            for number, (cell, other) in enumerate(zip(cells[1:], others, strict=True), 2)
+            f"{name} is at {_place(block)}; its goal is {_place(cell.goal.pose)}."
+            for name, block, cell in zip(names, blocks, settings.for_each_block(), strict=True)
         ),
         f"The pusher's tip is {describe_tip(tip)}.",
-        first_push(settings, block, planning),
+        first_push(settings, blocks, planning),
     ]
-    return block, "\n".join(lines)
+    return blocks, "\n".join(lines)
 
 
 def check_sight(settings: Settings, camera: Camera) -> list[str]:
     """Refuse a camera that does not see what the settings describe, and return warnings."""
     if isinstance(camera, PoseCamera):
         return camera.check()
-    controls = camera.warnings() if isinstance(camera, OpenCvCamera) else []
-    return [*controls, *require_sight(settings.block, settings.tags, settings.camera, camera)]
+    warnings = camera.warnings() if isinstance(camera, OpenCvCamera) else []
+    for cell in settings.for_each_block():
+        warnings = [*warnings, *require_sight(cell.block, cell.tags, cell.camera, camera)]
+    return [*dict.fromkeys(warnings)]
 
 
-def find_block(settings: Settings, camera: Camera) -> Pose:
-    """Return the block's pose, and refuse one from which it cannot be pushed to the goal."""
+def find_blocks(settings: Settings, camera: Camera) -> list[Pose]:
+    """Return each block's pose, and refuse one from which it cannot be pushed to its goal."""
+    cells = settings.for_each_block()
+    names = [f"block {number + 1}" for number in range(len(cells))]
+    return [
+        _find_block(cell, camera, name if settings.other_blocks else "the block")
+        for cell, name in zip(cells, names, strict=True)
+    ]
+
+
+def _find_block(settings: Settings, camera: Camera, name: str) -> Pose:
     with open_tracker(settings, camera) as tracker:
         for _ in range(_LOOKS):
             seen = tracker.locate(take_frames(camera, 1)[0])
             if seen.pose is not None:
                 break
     if seen.pose is None:
-        raise DeviceError(f"the block is not seen: {seen.problem}")
+        raise DeviceError(f"{name} is not seen: {seen.problem}")
     if not settings.table.contains(seen.pose.x, seen.pose.y):
-        raise DeviceError(f"the block at {_place(seen.pose)} lies off the table; move it inwards")
+        raise DeviceError(f"{name} at {_place(seen.pose)} lies off the table; move it inwards")
     settings.check_goal(settings.goal.pose, seen.pose)
     return seen.pose
 
 
-def check_robot(settings: Settings, block: Pose | None) -> tuple[Array, list[str]]:
+def check_robot(settings: Settings, blocks: Sequence[Pose] = ()) -> tuple[Array, list[str]]:
     """Check the robot that the settings name, without taking control.
 
     Returns:
@@ -143,12 +153,12 @@ def check_robot(settings: Settings, block: Pose | None) -> tuple[Array, list[str
             raise InputError("it answers, but robot.table is not set; run `pusht calibrate robot`")
         warnings = reader.check_fitness(_demand(settings)) if isinstance(reader, UrDevice) else []
     tip = robot.table.to_table(reading.position)
-    if problem := _tip_problem(settings, tip, block):
+    if problem := _tip_problem(settings, tip, blocks):
         raise DeviceError(problem)
     return tip, warnings
 
 
-def opened_arm_problem(settings: Settings, arm: Arm, block: Pose | None) -> str | None:
+def opened_arm_problem(settings: Settings, arm: Arm, blocks: Sequence[Pose]) -> str | None:
     """Check an arm of any make, which has been opened and has not moved yet."""
     state = arm.state()
     if state.fault or not np.isfinite(state.position).all():
@@ -159,7 +169,7 @@ def opened_arm_problem(settings: Settings, arm: Arm, block: Pose | None) -> str 
             arm.check_fitness(_demand(settings))
         except PushTError as error:
             return str(error)
-    return _tip_problem(settings, np.asarray(state.position, dtype=float), block)
+    return _tip_problem(settings, np.asarray(state.position, dtype=float), blocks)
 
 
 def describe_tip(tip: Array) -> str:
@@ -167,22 +177,33 @@ def describe_tip(tip: Array) -> str:
     return f"at ({tip[0]:.3f}, {tip[1]:.3f}) m, {tip[2]:.3f} m above the table"
 
 
-def first_push(settings: Settings, block: Pose, planning: Planning) -> str:
-    """Have the planner answer once, and describe the push with which it would begin."""
+def first_push(settings: Settings, blocks: Sequence[Pose], planning: Planning) -> str:
+    """Have the planner answer once, and describe the push or the route with which it begins."""
+    block, speed = blocks[0], settings.pusher.max_speed
     planning.ask(Request(0.0, block, settings.goal.pose, None, math.inf))
     answer = planning.collect(_PLAN_PATIENCE)
     if answer is None:
         raise DeviceError(f"the planner gave no plan within {_PLAN_PATIENCE:g} s")
-    if settings.other_blocks or settings.table.obstacles:  # the route will choose the first push
-        return f"It will search for a route, and move at up to {settings.pusher.max_speed:g} m/s."
+    if settings.has_routes:
+        _require_route(settings, blocks)
+        return f"It has found a route, and will move at up to {speed:g} m/s."
     if not answer.plan.pushes:
         return "The plan holds no push."
-    push, speed = answer.plan.pushes[0], settings.pusher.max_speed
+    push = answer.plan.pushes[0]
     x, y = block.to_parent(push.contact)
     return (
         f"It will go to ({x:.3f}, {y:.3f}) m at up to {speed:g} m/s, "
         f"and push by {push.chord * 1e3:.0f} mm (gap of the plan: {answer.plan.gap:.2%})."
     )
+
+
+def _require_route(settings: Settings, blocks: Sequence[Pose]) -> None:
+    """Search as the loop will, and raise InputError with what is in the way."""
+    navigator, goals = Navigator(settings), settings.goals_from(blocks)
+    while not (navigator.leg or navigator.is_done):
+        navigator.advance(blocks, goals, np.zeros(3))  # the tip only bears on the order
+        if navigator.problem:
+            raise InputError(navigator.problem)
 
 
 def _check_lag(settings: Settings, robot: RobotSettings) -> None:
@@ -200,18 +221,18 @@ def _demand(settings: Settings) -> Demand:
     return Demand(settings.table, pusher, settings.goal.pose, room)
 
 
-def _tip_problem(settings: Settings, tip: Array, block: Pose | None) -> str | None:
+def _tip_problem(settings: Settings, tip: Array, blocks: Sequence[Pose]) -> str | None:
     if problem := place_problem(tip[None], settings):
         return (
             f"the pusher cannot start {describe_tip(tip)}: {problem}; jog it above the table or, "
             "if it is there, run `pusht calibrate robot`"
         )
-    inside = block is not None and settings.block.shape.nearest(block.to_local(tip[:2]))[1] < 0
-    if inside and tip[2] < settings.block.height:
-        return (
-            "the robot puts the pusher inside the block, so the camera and the robot disagree; "
-            "check the TCP, and run `pusht calibrate`"
-        )
+    for cell, pose in zip(settings.for_each_block(), blocks, strict=False):
+        if tip[2] < cell.block.height and cell.block.shape.nearest(pose.to_local(tip[:2]))[1] < 0:
+            return (
+                "the robot puts the pusher inside the block, so the camera and the robot disagree; "
+                "check the TCP, and run `pusht calibrate`"
+            )
     return None
 
 

@@ -98,7 +98,7 @@ def push_for_real(settings: Settings, say: Say, confirm: Callable[[str], bool]) 
         planning = stack.enter_context(open_planning("real", cell, say))(clock)
         camera = stack.enter_context(closing(OpenCvCamera(cell.camera, clock)))
         preflight.check_sight(cell, camera)
-        corners = square_from(cell, preflight.find_block(cell, camera))
+        corners = square_from(cell, preflight.find_blocks(cell, camera)[0])
         first = cell.goal.model_copy(update=corners[0]._asdict())
         cell = cell.model_copy(update={"goal": first})
         say(preflight.describe_intent(cell, camera, planning)[1])
@@ -112,7 +112,7 @@ def push_for_real(settings: Settings, say: Say, confirm: Callable[[str], bool]) 
         arm = stack.enter_context(closing(open_arm(cell.robot, cell.pusher, cell.table, clock)))
         loop = stack.enter_context(open_loop(cell, Rig(camera, arm, clock), planning))
         outcome = _go_round(loop, corners, lambda: attend(loop, [recorder])[0], say)
-        distance, angle = outcome.errors(loop.goal.pose)
+        distance, angle = outcome.errors
         ending = {key: getattr(outcome, key) for key in ("success", "stopped", "reason")}
         errors = {"position_error": distance, "angle_error": angle}
         recorder.end({**ending, "time_s": outcome.time, **errors})

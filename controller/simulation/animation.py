@@ -52,7 +52,7 @@ class Animation:
         """Take note of a cycle."""
         if cycle.pose is None or not np.isfinite(cycle.arm.position).all():
             return
-        blocks = [BlockState(cycle.pose, cycle.goal), *cycle.others]
+        blocks = list(cycle.blocks)
         pushed = cycle.answer.request.block if cycle.answer else cycle.block
         plan = self._latest.plan if self._latest and self._latest.pushed == pushed else None
         if cycle.answer is not None:

@@ -116,11 +116,13 @@ def _progress(brief: bool) -> Iterator[Observer]:
             plan = cycle.answer.plan
             plan_text = f"gap {plan.gap:.2%}, planned in {cycle.times['plan'] * 1e3:.1f} ms"
         now = time.monotonic() if console.is_terminal else cycle.time
-        if cycle.pose is not None and now >= due and (console.is_terminal or not brief):
+        block = cycle.blocks[cycle.block]
+        if block.pose is not None and now >= due and (console.is_terminal or not brief):
             due = now + (0.1 if console.is_terminal else _LINE_PERIOD)
             doing = cycle.phase if cycle.mode == "run" else cycle.mode
-            off = _errors(*cycle.pose.error_to(cycle.goal))
-            lines.put((f"{cycle.time:5.1f} s  {doing:7} off by {off}; {plan_text}", False))
+            name = f"block {cycle.block + 1} " if cycle.others else ""
+            off = f"{name}off by {_errors(*block.errors)}"
+            lines.put((f"{cycle.time:5.1f} s  {doing:7} {off}; {plan_text}", False))
 
     def write() -> None:
         with Live(

@@ -191,3 +191,19 @@ def test_the_block_passes_obstacles_that_five_pushes_cannot_see_round(scenario):
     (trial,) = run_trials(settings, "sim", range(1001, 1002), 1, print)
     assert trial.success, trial.reason
     assert trial.tight_plans >= 0.9 * trial.plans > 0
+
+
+def test_an_outcomes_errors_are_the_worst_blocks_from_the_nearest_goal_that_will_do():
+    square = {"outline": [[0, 0], [0.12, 0], [0.12, 0.12], [0, 0.12]], "symmetric": True}
+    changes = {
+        "other_blocks": [{"goal": {"x": 0.25, "y": 0.15}, "block": square}],
+        "simulation.starts": [{"x": 0, "y": 0}, {"x": 0.25, "y": 0.05, "theta": math.pi / 2 + 0.2}],
+        "goal.time_limit": 0.3,
+    }
+    settings = load_settings(None, changes)
+    with (
+        open_planning("sim", settings, lambda _: None) as attach,
+        open_simulated_rig("sim", settings, 0) as rig,
+        open_loop(settings, rig, attach(rig.clock)) as loop,
+    ):
+        assert loop.run().errors == pytest.approx((0.1, 0.2), abs=0.01)

@@ -83,3 +83,29 @@ def test_an_arm_of_any_make_is_not_moved_from_inside_the_block(rig, planner):
     result = start(rig, Settings(), lambda _: True, planner, arm=lambda *_: arm, clock=rig.clock)
     assert result.stopped
     assert "inside the block" in result.reason
+
+
+def test_a_way_that_is_barred_is_refused_before_the_question(rig):
+    walls = [
+        {"corners": [[0.17, y], [0.19, y], [0.19, 10 * y], [0.17, 10 * y]]} for y in (-0.04, 0.04)
+    ]
+    narrow = Settings(table={"obstacles": walls}, goal={"x": 0.35})
+    narrow.check_goal(narrow.goal.pose, rig.start)  # only a search finds the gap too small
+    with pytest.raises(InputError, match=r"obstacle [12]"):
+        start(rig, narrow)
+    settings = Settings(table={"obstacles": walls}, goal={"x": -0.2})
+    assert "did not agree" in start(rig, settings, lambda _: False).reason
+
+
+def test_every_block_is_checked_before_the_question(rig, monkeypatch):
+    starts = [{"x": 0.0, "y": 0.05}, {"x": 0.3, "y": -0.1}]
+    others = [{"goal": {"x": 0.3, "y": 0.1}}]
+    settings = Settings(robot=GANTRY, other_blocks=others, simulation={"starts": starts})
+    report(monkeypatch, (0.3, -0.1, 0.02))
+    with pytest.raises((DeviceError, InputError), match=r"block 2|block's tags"):
+        start(rig, settings, planner=None)
+    with (
+        open_simulated_rig("sim", settings, 0) as both,
+        pytest.raises(DeviceError, match="inside the block"),
+    ):
+        start(both, settings, planner=None)

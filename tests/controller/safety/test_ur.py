@@ -100,7 +100,7 @@ def test_init_writes_a_cell_that_the_preflight_accepts_for_that_model(cell, tmp_
     filled = {"robot.table": robot.table.model_dump(), "robot.ur.host": robot.ur.host}
     settings = load_settings(file, filled)
     settings.check_cell()
-    assert preflight.check_robot(settings, None)[1] == []
+    assert preflight.check_robot(settings)[1] == []
 
 
 def test_push_to_goal_refuses_the_workspace_whether_or_not_the_settings_name_the_robot(
