@@ -43,6 +43,13 @@ class _Pivots(NamedTuple):
     steps: Indices
 
 
+def significant_product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+    """Multiply, leaving out the entries that are only what rounding left of a cancellation."""
+    product = left @ right
+    significant = (abs(product) - CANCELLED * (abs(left) @ abs(right))) > 0
+    return sparse.csr_array(product.multiply(significant))
+
+
 class Elimination:
     """The factors L·U of the independent equations of E·(u, 1) = 0.
 

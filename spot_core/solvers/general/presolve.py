@@ -12,7 +12,7 @@ from scipy import sparse
 from spot_core.arrays import Floats, Indices
 from spot_core.sdp import Sdp
 from spot_core.solvers.general.balance import Balance
-from spot_core.solvers.general.elimination import CANCELLED, Elimination
+from spot_core.solvers.general.elimination import Elimination, significant_product
 from spot_core.solvers.general.faces import independent_entries
 from spot_core.solvers.general.terms import incidence, list_entries
 from spot_core.solvers.interface import Status
@@ -44,8 +44,8 @@ class Presolve:
             equations = affine[:, : sdp.free].T.tocsr()
             self._equalities = Elimination(equations, _spread(conic[:-1], sizes))
             self._solutions = solutions = self._equalities.solutions()
-            conic = _product(solutions.T.tocsr(), conic)
-            gains = _product(sparse.csr_array(gains[None]), solutions).toarray()[0]
+            conic = significant_product(solutions.T.tocsr(), conic)
+            gains = significant_product(sparse.csr_array(gains[None]), solutions).toarray()[0]
             kept = np.delete(kept, self._equalities.columns)
 
         entries, sizes = independent_entries(conic, sizes)
@@ -84,13 +84,6 @@ def _spread(conic: sparse.csr_array, sizes: Indices) -> Floats:
     """Measure how widely each y is used. Solving for the least used keeps the blocks local."""
     counts = incidence(conic, list_entries(sizes).blocks, len(sizes))
     return (counts.sign() @ sizes.astype(float) ** 2) * counts.sum(axis=1) + 1e-6
-
-
-def _product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
-    """Multiply, leaving out the entries that are only what rounding left of a cancellation."""
-    product = left @ right
-    significant = (abs(product) - CANCELLED * (abs(left) @ abs(right))) > 0
-    return sparse.csr_array(product.multiply(significant))
 
 
 def _independent_rows(a: sparse.csr_array, b: Floats) -> tuple[Indices, bool]:

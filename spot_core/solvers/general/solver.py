@@ -15,6 +15,7 @@ from spot_core.sdp import Sdp
 from spot_core.solvers.general.embedding import Embedding
 from spot_core.solvers.general.forms import pose
 from spot_core.solvers.general.memory import estimate_memory, require_room
+from spot_core.solvers.general.null_vectors import NullVectors
 from spot_core.solvers.general.presolve import Presolve
 from spot_core.solvers.general.progress import Outcome, Progress, Referee
 from spot_core.solvers.interface import Solution, SolveOptions, Status, measure
@@ -57,7 +58,7 @@ class GeneralSolver:
         # NumPy and SciPy each bring a pool of threads, and the two would fight for the cores.
         with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
             form = pose(sdp)
-            presolve = Presolve(form.posed)
+            face, presolve = _reduced(form.posed)
             if presolve.verdict is None:
                 iterate, referee = Embedding(presolve.reduced), Referee(presolve, options)
                 ready = time.perf_counter()
@@ -67,7 +68,8 @@ class GeneralSolver:
                 outcome, iterations = Outcome(presolve.verdict, *nothing, 0.0), 0
                 ready = time.perf_counter()
             status, x, y, weight = outcome
-            x, y, s = form.restore(*presolve.restore(x, y, weight), weight)
+            x, y = face.restore(*presolve.restore(x, y, weight), weight)
+            x, y, s = form.restore(x, y, weight)
 
         measures = measure(sdp, b, c, x, y, s)
         if status is Status.SOLVED and not max(measures[2:]) <= _LEEWAY * options.tolerance:
@@ -88,6 +90,14 @@ class GeneralSolver:
             if status is not None or not iterate.step(referee.accuracy):
                 break
         return referee.outcome(status or Status.STALLED), iteration
+
+
+def _reduced(sdp: Sdp) -> tuple[NullVectors, Presolve]:
+    face = NullVectors(sdp)
+    presolve = Presolve(face.reduced)
+    if presolve.verdict is not None and face.reduced is not sdp:  # that verdict would have no ray
+        return NullVectors(sdp, search=False), Presolve(sdp)
+    return face, presolve
 
 
 @cache
