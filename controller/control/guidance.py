@@ -12,6 +12,7 @@ from controller.settings import Settings
 from planners.plan import Contact, Push
 from planners.reach import gap_to
 from workcell.arrays import Array
+from workcell.cell import TableSettings
 from workcell.pose import Pose
 from workcell.pushing import contact_velocity, cross
 from workcell.shape import Face
@@ -22,6 +23,7 @@ _RUN_ON = np.array([0.005, 0.015, 0.03])  # [m] by which a push may outlast its 
 _TIME_TO_LIMIT = 0.4  # [s]
 _SWERVE = 0.3  # of its way, by which a block that passes a limit may stray towards it
 _STOPPING = ((0.003, 0.003), (0.012, 0.001))  # [m] of way ahead, and of room to be left there
+_LEAST_ROOM = 0.0025  # [m]
 _CREEP = 0.025  # [m/s]
 _TIME_TO_SEE = 0.2  # [s] from a touch until the arm can have answered the frame that shows it
 _LEAD = 0.04  # [s] by which the arm's direction lags the one that is asked for
@@ -45,11 +47,16 @@ def aimed_contact(face: Face, push: Push) -> Contact:
 
 
 class Guidance:
-    """The geometry of a push. Tips are in the arm's coordinates, shape (3,) [m]."""
+    """The geometry of a push. Tips are in the arm's coordinates, shape (3,) [m].
 
-    def __init__(self, settings: Settings) -> None:
+    Args:
+        settings: The cell.
+        table: What the block must keep clear of, in the table's frame.
+    """
+
+    def __init__(self, settings: Settings, table: TableSettings) -> None:
         self._block, self._pusher, self._motion = settings.block, settings.pusher, settings.motion
-        self._table = settings.table
+        self._table = table
         self._usable: dict[Face, tuple[float, float]] = {}
         self.slack = 0.5 * max(settings.planner.corner_margin, self._pusher.clearance)
 
@@ -111,7 +118,7 @@ class Guidance:
         sliding *= math.copysign(gap <= _TOUCHING, -course.slide)
         force = normal * complex(1.0, course.slant * (1 - abs(sliding)) + GREATEST_SLANT * sliding)
         velocity = contact_velocity(arm, force, rho)
-        speed = min(self._motion.push_speed, self._careful_speed(belief, arm, normal))
+        speed = min(self._motion.push_speed, self._careful_speed(belief, arm, force))
         lead = cross(arm, force) / rho**2 * min(speed * _LEAD / abs(velocity), length / 2)
         way = length * velocity * cmath.exp(1j * lead)
         if gap > _TOUCHING:
@@ -145,32 +152,40 @@ class Guidance:
             self._usable[face] = ends[0], ends[1]
         return self._usable[face]
 
-    def is_cramped(self, belief: Belief, course: Course) -> bool:
-        """Tell whether the course is about to take the block into an edge or an obstacle."""
-        now = self._room(belief.pose)
+    def is_cramped(self, belief: Belief, course: Course, begun_at: Pose) -> bool:
+        """Tell whether the block is about to meet an edge or an obstacle.
+
+        Either its course leads there, or it has strayed there from where the push began.
+        """
+        now = self._room(belief.on_table)
         if now > _HEEDED_ROOM:
             return False
+        if now < _LEAST_ROOM and now < self._room(begun_at) - _TOUCHING:
+            return True
         whole = max(self._block.displacement(Pose(), course.end), 1e-9)
         for way, least in _STOPPING:
             share = min(way / whole, 1.0)
-            ahead = self._room(belief.pose.compose(Pose(*(share * part for part in course.end))))
+            ahead = self._room(
+                belief.on_table.compose(Pose(*(share * part for part in course.end)))
+            )
             if ahead < min(least, now - _TOUCHING / 2):
                 return True
         return False
 
-    def _careful_speed(self, belief: Belief, arm: complex, normal: complex) -> float:
-        """Slow down [m/s] where a push that runs on would bring the block near a limit."""
-        now = self._room(belief.pose)
+    def _careful_speed(self, belief: Belief, arm: complex, force: complex) -> float:
+        """Slow down [m/s] where a push that runs on, or strays, brings the block near a limit."""
+        now = self._room(belief.on_table)
         if now > _HEEDED_ROOM:
             return math.inf
-        (rho, centre), lever = belief.friction, cross(arm, normal)
+        along = force / abs(force)
+        (rho, centre), lever = belief.friction, cross(arm, along)
         closing = -math.inf  # the room that is lost, over the way
         for way in _RUN_ON:
             chord = way / math.hypot(1.0, lever / rho)
             turn = chord * lever / rho**2
-            push = Push(0, (0.0, 0.0), (normal.real, normal.imag), chord, turn, centre)
-            closing = max(closing, (now - self._room(push.apply(belief.pose))) / way)
-        if closing < 0:
+            push = Push(0, (0.0, 0.0), (along.real, along.imag), chord, turn, centre)
+            closing = max(closing, (now - self._room(push.apply(belief.on_table))) / way)
+        if closing + _SWERVE <= 0:
             return math.inf
         return max(_CREEP, now / _TIME_TO_LIMIT / min(closing + _SWERVE, 1.0))
 

@@ -46,7 +46,7 @@ class Mission:
     def __init__(self, settings: Settings, watches: Sequence[Watch]) -> None:
         self._watches, self._caution = watches, Caution()
         self.navigator, self.goal, self.block = Navigator(settings), settings.goal, 0
-        self.pilot = Pilot(watches[0].settings, watches[0].lookout, self._caution)
+        self.pilot = Pilot(watches[0].settings, watches[0].lookout, self._caution, settings.table)
         self.errand: Errand | None = None
         self._leg: Leg | None = None
         self._stall = _Stall()
@@ -169,7 +169,7 @@ class Mission:
         if leg is not None and len(self._watches) > 1 and not self._suits_pilot(leg):
             self._earlier_contacts, self._attempts, self.block = self.contacts, 0, leg.block
             self._piloted = leg
-            self.pilot = Pilot(self._among_others(leg), self.watch.lookout, self._caution)
+            self.pilot = self._pilot_among_others(leg)
         elif leg is None or leg.push is not None:
             self.pilot.restart()
         if leg is not None and leg.waypoint is not None and self.pilot.failed_at is None:
@@ -187,18 +187,20 @@ class Mission:
             for number, pose in _others(leg)
         )
 
-    def _among_others(self, leg: Leg) -> Settings:
+    def _pilot_among_others(self, leg: Leg) -> Pilot:
+        """The block meets the others where the camera has them, and the pusher less its offset."""
         settings, alignment = self.watch.settings, self.watch.estimator.alignment
-        bodies = []
+        seen, reached = list(settings.table.obstacles), list(settings.table.obstacles)
         for number, pose in _others(leg):
             block = self._watches[number].settings.block
-            corners = pose.to_parent(block.shape.corners) - alignment.offset(pose.x, pose.y)
-            outline = tuple(map(tuple, corners.tolist()))
-            bodies.append(Prism.model_construct(corners=outline, height=block.height))
-        table = settings.table.model_copy(
-            update={"obstacles": (*settings.table.obstacles, *bodies)}
+            corners = pose.to_parent(block.shape.corners)
+            seen.append(_prism(corners, block.height))
+            reached.append(_prism(corners - alignment.offset(pose.x, pose.y), block.height))
+        for_block, for_pusher = (
+            settings.table.model_copy(update={"obstacles": tuple(each)}) for each in (seen, reached)
         )
-        return settings.model_copy(update={"table": table})
+        settings = settings.model_copy(update={"table": for_pusher})
+        return Pilot(settings, self.watch.lookout, self._caution, for_block)
 
     def _has_settled(self, state: ArmState) -> bool:
         """Judge by frames that were exposed after the pusher let go, never by a prediction."""
@@ -229,6 +231,10 @@ class _Stall:
         self._last = time
         if time - self._since > _STALL_TIME:
             self.problem = Setback.CRAMPED.value
+
+
+def _prism(corners: Array, height: float) -> Prism:
+    return Prism.model_construct(corners=tuple(map(tuple, corners.tolist())), height=height)
 
 
 def _others(leg: Leg) -> list[tuple[int, Pose]]:

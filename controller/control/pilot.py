@@ -22,6 +22,7 @@ from controller.settings.control import GoalSettings
 from planners.plan import Contact, Plan, Push
 from planners.timing import TimeCost
 from workcell.arrays import Array
+from workcell.cell import TableSettings
 from workcell.devices import ArmState
 from workcell.path import PusherPath
 from workcell.pose import Pose
@@ -56,10 +57,13 @@ class Pilot:
         failed_at: Where (2,) the last one was to come down, if it was given up.
     """
 
-    def __init__(self, settings: Settings, lookout: Lookout, caution: Caution) -> None:
+    def __init__(
+        self, settings: Settings, lookout: Lookout, caution: Caution, table: TableSettings
+    ) -> None:
+        """The pusher keeps clear of the settings' obstacles, and the block of `table`'s."""
         self._settings, self._lookout = settings, lookout
         self._faces = settings.planner.faces(settings.block, settings.pusher)
-        self._guidance, self._descent = Guidance(settings), Descent(settings, caution)
+        self._guidance, self._descent = Guidance(settings, table), Descent(settings, caution)
         self._pricing = Pricing(settings, self._faces, lookout)
         self._precision = Precision(settings.block)
         self._helm = Helm(settings, self._descent.travel())
@@ -247,7 +251,7 @@ class Pilot:
             self._end_attempt(pose, goal, Setback.STUCK if self._is_felt else Setback.AIR)
             return None
         course = self._course(belief, tip, goal)
-        if self._guidance.is_cramped(belief, course):
+        if self._guidance.is_cramped(belief, course, self._begun_at):
             stuck = self._error(self._begun_at, pose) < _STUCK
             self._end_attempt(pose, goal, Setback.CRAMPED if stuck else None)
             return None

@@ -67,7 +67,7 @@ def test_paths_keep_the_limits_the_jerk_and_the_floor_however_the_aim_jumps(seed
 @pytest.mark.parametrize("origin", range(0, len(FACES), 2))
 def test_the_way_from_one_contact_to_any_other_never_meets_the_block(origin, lift):
     settings = Settings(pusher={"lift": lift})
-    guidance, travel = Guidance(settings), Travel(settings)
+    guidance, travel = Guidance(settings, settings.table), Travel(settings)
     rng, pose = np.random.default_rng(origin), Pose(0.1, 0.0, 0.7)
     belief = Belief(pose, pose, PUSHER.radius, BLOCK.friction)
     for face in FACES:
