@@ -166,17 +166,24 @@ class Calibration:
             [Frame(i, 0.0) for i in _photos(photos)] if photos else self._station.placed_block()
         )
         fit = fit_block(frames, before.block, before.tags, before.camera)
-        changes = {f"tags.{key}": getattr(fit.tags, key) for key in ("family", "size", "block")}
+        changes: dict[str, object] = {"tags.size": fit.tags.size, "tags.block": fit.tags.block}
+        changes["block.height"] = fit.height
+        if not number:
+            changes |= {"tags.family": fit.tags.family, **self._offset_in_doubt()}
+        elif fit.tags.family == before.tags.family:
+            changes = {f"other_blocks.{number - 1}.{key}": changes[key] for key in changes}
+        else:
+            raise InputError(
+                f"block {number + 1} has tags of the family {fit.tags.family}, but all blocks "
+                f"share tags.family, {before.tags.family}; give it those that `pusht tags` prints"
+            )
         if fit.tags.table != before.tags.table:
             changes["tags.table"] = fit.tags.table
         if isinstance(self._station, SimulatedStation):  # The simulator keeps its true block.
             imaging = before.simulation.imaging
             changes["simulation.imaging.block_height"] = imaging.block_height or before.block.height
             changes["simulation.imaging.block_tags"] = imaging.block_tags or before.tags
-        changes["block.height"] = fit.height
-        if number:
-            changes = {f"other_blocks.{number - 1}.{key}": changes[key] for key in changes}
-        self._save(changes if number else changes | self._offset_in_doubt())
+        self._save(changes)
         self.residuals["block_m"] = fit.residual
         tags = fit.tags.on_block(before.block)
         doubt = f"± {2000 * fit.height_deviation:.1f} mm"
@@ -192,6 +199,10 @@ class Calibration:
             self._say(f"Its faces seem to lie {off} block.outline; check that with callipers.")
         for note in fit.notes:
             self._say(note)
+        try:
+            self._editor.settings.check_tags()
+        except InputError as error:  # another block may have yet to be measured
+            self._say(f"Warning: {error}.")
 
     def measure_alignment(self, confirm: Callable[[str], bool]) -> Outcome | None:
         """Measure the latency and the robot's offset by test pushes. This alone moves the arm.

@@ -30,7 +30,8 @@ _LATE = 1.25  # times the period that is asked for
 def diagnose(settings: Settings, simulated: bool, say: Callable[[str], None]) -> Iterator[Finding]:
     """Run every check, whichever fail. `say` is told which solver is taken, and why."""
     cells = settings.for_each_block()
-    yield from _of_each([check_settings(cell, simulated), *check_block(cell)] for cell in cells)
+    yield check_settings(settings, simulated)
+    yield from _of_each(map(check_block, cells))
     if simulated or settings.poses.port is None:  # a source of poses needs no camera
         yield from () if simulated else check_calibration(settings)
         yield from check_camera(settings, simulated)

@@ -216,7 +216,6 @@ def test_the_block_is_measured_from_photos(pusht):
     assert settings.camera == Settings().camera
 
 
-@pytest.mark.slow
 def test_a_further_block_is_measured_and_the_first_left_alone(pusht):
     Path("cell.yaml").write_text(
         "block: {height: 0.03}\nother_blocks:\n  - goal: {x: 0.3, y: 0.0}  # mine\n"
@@ -226,7 +225,8 @@ def test_a_further_block_is_measured_and_the_first_left_alone(pusht):
     for number, frame in enumerate(SimulatedStation(Settings(), 0).placed_block()[::2]):
         cv2.imwrite(f"photos/{number}.png", frame.image)
     words = ("block", "--block", 2, "-c", "cell.yaml", "--photos", "photos")
-    status, (record,), _ = pusht("calibrate", *words)
+    status, (record,), said = pusht("calibrate", *words)
+    assert "the id 0 is on block 1 and again on block 2" in said
     first, second = load_settings(Path("cell.yaml")).for_each_block()
     assert (status, first.block.height, first.tags.block) == (0, 0.03, ())
     assert record["block_height"] == second.block.height == pytest.approx(0.04, abs=0.0015)

@@ -67,7 +67,7 @@ def test_every_block_is_checked_and_an_unmeasured_camera_is_named(monkeypatch):
     said = [f"{f.check} {f.message}" for f in diagnose(Settings(other_blocks=others), False, print)]
     for words in (
         "angle block 2: The block is a disc",
-        "settings block 3: the goal (0.49, 0, 0) leaves the pusher no room",
+        "settings block 3, other_blocks[1]: at the goal (0.49, 0, 0) the block is 90 mm outside",
         "calibration the simulated cell's values are still in camera.intrinsics.fx",
     ):
         assert sum(line.startswith(words) for line in said) == 1
@@ -102,3 +102,16 @@ def test_a_gantry_is_checked_against_the_pushers_limits():
             assert finding.status == status
             assert words in finding.message
         assert len(gantry.trace().commands) == 0
+
+
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [
+        ({"goal": {"x": 0.05, "y": 0.0}}, "goals of blocks 1 and 2 overlap"),
+        ({"goal": {"x": 0.3, "y": 0}, "tags": {"block": [{"id": 0, "x": 0, "y": 0.025}]}}, "again"),
+    ],
+)
+def test_blocks_that_do_not_fit_together_fail_the_check(other, words):
+    finding = next(diagnose(Settings(other_blocks=[other]), simulated=True, say=print))
+    assert finding.status == "failed"
+    assert words in finding.message
