@@ -23,6 +23,7 @@ from controller.logs.description import describe_run
 from controller.logs.recorder import Recorder
 from controller.planning.choice import open_planning
 from controller.settings import Settings
+from controller.settings.control import GoalSettings
 from controller.setup import preflight
 from controller.simulation.judging import judge
 from controller.simulation.rigs import SimulatedRig, open_simulated_rig
@@ -104,14 +105,17 @@ class Cell:
         self._first, self._began, self._idle, self._best_coverage = None, None, 0.0, 0.0
         self._film(False)
         self._run_errand(lambda *_: None, lambda cycle: cycle.path is not None)
-        at_start = self._push(setup.start).success
+        # A limit that is meant to cut a policy's episodes short must not cut their resets.
+        limit = max(self.settings.goal.time_limit, GoalSettings().time_limit)
+        at_start = self._push(setup.start, limit).success
         places = (place for place in setup.places if not self.is_stopped)
         self._was_set_up = any(map(self._place_pusher, places)) and at_start
 
     def demonstrate(self) -> Episode:
         """Let the controller push the block to the goal."""
         self._begin()
-        outcome = replace(self._push(self._setup.goal), time=self.elapsed)
+        outcome = self._push(self._setup.goal, self.settings.goal.time_limit)
+        outcome = replace(outcome, time=self.elapsed)
         if not isinstance(self.rig, SimulatedRig):
             return self.finish(outcome.success, outcome.reason)
         trial = judge(outcome, self.rig, with_goal(self.settings, self._setup.goal).goal, 0)
@@ -173,7 +177,8 @@ class Cell:
         if isinstance(self.rig, SimulatedRig):  # colour takes time to draw
             self.rig.camera.colour = in_colour
 
-    def _push(self, goal: Pose) -> Outcome:
+    def _push(self, goal: Pose, time_limit: float) -> Outcome:
+        self.loop.goal = self.loop.goal.model_copy(update={"time_limit": time_limit})
         try:
             self.loop.move_goal(goal)
         except InputError as error:

@@ -135,3 +135,11 @@ def test_a_policy_that_cannot_be_loaded_is_refused(name, words):
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(InputError, match="give"):
         CellEnv(**arguments)
+
+
+def test_a_short_time_limit_cuts_the_episode_and_not_its_reset(rigs):
+    with CellEnv(Settings(goal={"time_limit": 0.3})) as env:
+        _, info = env.reset(options={"start": (0.0, 0.06, 0.0), "pusher": (0.0, 0.2)})
+        assert info["block_pose"][1] == pytest.approx(0.06, abs=0.003)
+        truncations = [env.step((0.0, 0.2))[3] for _ in range(3)]
+        assert (truncations, env.episode.was_set_up) == ([False, False, True], True)
