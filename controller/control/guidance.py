@@ -23,7 +23,7 @@ _RUN_ON = np.array([0.005, 0.015, 0.03])  # [m] by which a push may outlast its 
 _TIME_TO_LIMIT = 0.4  # [s]
 _SWERVE = 0.3  # of its way, by which a block that passes a limit may stray towards it
 _STOPPING = ((0.003, 0.003), (0.012, 0.001))  # [m] of way ahead, and of room to be left there
-_LEAST_ROOM = 0.0025  # [m]
+_LEAST_ROOM = 0.004  # [m]; a route keeps more than this, even after noise
 _CREEP = 0.025  # [m/s]
 _TIME_TO_SEE = 0.2  # [s] from a touch until the arm can have answered the frame that shows it
 _LEAD = 0.04  # [s] by which the arm's direction lags the one that is asked for
@@ -152,16 +152,16 @@ class Guidance:
             self._usable[face] = ends[0], ends[1]
         return self._usable[face]
 
-    def is_cramped(self, belief: Belief, course: Course, begun_at: Pose) -> bool:
-        """Tell whether the block is about to meet an edge or an obstacle.
+    def has_strayed(self, belief: Belief, begun_at: Pose, end: Pose) -> bool:
+        """Tell whether the block has come close to a limit, and closer than at the push's ends."""
+        now = self._room(belief.on_table)
+        return now < _LEAST_ROOM and now < min(map(self._room, (begun_at, end))) - _TOUCHING
 
-        Either its course leads there, or it has strayed there from where the push began.
-        """
+    def is_cramped(self, belief: Belief, course: Course) -> bool:
+        """Tell whether the course is about to take the block into an edge or an obstacle."""
         now = self._room(belief.on_table)
         if now > _HEEDED_ROOM:
             return False
-        if now < _LEAST_ROOM and now < self._room(begun_at) - _TOUCHING:
-            return True
         whole = max(self._block.displacement(Pose(), course.end), 1e-9)
         for way, least in _STOPPING:
             share = min(way / whole, 1.0)

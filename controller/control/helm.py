@@ -14,15 +14,21 @@ from workcell.pose import Pose
 # Shares of the clearance that are kept from the workspace's limits. A push ends before an aim would
 # be moved, and an aim is moved before a path must be given up for braking.
 _PUSH_MARGIN, _AIM_MARGIN, _PATH_MARGIN = 0.65, 0.5, 0.25
+_AT_REST = 0.001  # [m/s]
 
 
 class Helm:
-    """Makes each cycle's path. Positions are in the arm's coordinates [m]."""
+    """Makes each cycle's path. Positions are in the arm's coordinates [m].
+
+    Attributes:
+        is_barred: Whether the pusher rests because a limit bars the way to its last aim.
+    """
 
     def __init__(self, settings: Settings, travel: Travel) -> None:
         self._pusher, self._table, self._travel = settings.pusher, settings.table, travel
         self._jerk = settings.motion.max_jerk
         self._last: SmoothPath | None = None
+        self.is_barred = False
 
     def is_inside(self, point: Array) -> bool:
         """Tell whether the pusher may push at a point, or wait there."""
@@ -35,6 +41,7 @@ class Helm:
             margin = _AIM_MARGIN * self._pusher.clearance
             low, high = np.array([self._table.x, self._table.y]).T + np.array([[margin], [-margin]])
             aim = aim._replace(point=np.append(aim.point[:2].clip(low, high), aim.point[2]))
+        self.is_barred = False
         for choice in (aim, None):
             made = self._smooth(choice, start)
             if self._travel.lands(block, made.path):
@@ -43,6 +50,7 @@ class Helm:
             if not (strikes or self._strays(made.path)):
                 self._last = made
                 return made.path
+            self.is_barred = not strikes and bool(np.abs(start.velocity).max() < _AT_REST)
         self._last = None
         return ending_at_rest(start, start.velocity[None], self._pusher)
 

@@ -141,7 +141,8 @@ class Mission:
         if self._leg is None or answer is None:
             return self.pilot.obey(belief, self.pilot.step_back(belief, start), start)
         path = self.pilot.steer(belief, answer, self._aim(), start, state)
-        self._stall.follow(state.path_time, start.position, self.pilot.phase is Phase.TRAVEL)
+        should_move = self.pilot.phase in (Phase.TRAVEL, Phase.PUSH)
+        self._stall.follow(state.path_time, start.position, should_move)
         return path
 
     def is_done(self, state: ArmState) -> bool:
@@ -219,14 +220,14 @@ class Mission:
 
 
 class _Stall:
-    """Notices a pusher that should travel, and for which no path leads on."""
+    """Notices a pusher that should move, and for which no path leads on."""
 
     def __init__(self) -> None:
         self._place, self._since, self._last = np.zeros(3), -math.inf, -math.inf
         self.problem: str | None = None
 
-    def follow(self, time: float, tip: Array, travels: bool) -> None:
-        if not travels or time - self._last > _HELD or math.dist(tip, self._place) > _UNMOVED:
+    def follow(self, time: float, tip: Array, should_move: bool) -> None:
+        if not should_move or time - self._last > _HELD or math.dist(tip, self._place) > _UNMOVED:
             self._place, self._since = tip, time
         self._last = time
         if time - self._since > _STALL_TIME:

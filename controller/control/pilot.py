@@ -250,8 +250,13 @@ class Pilot:
         if belief.touch.overreach > self._settings.motion.reach:
             self._end_attempt(pose, goal, Setback.STUCK if self._is_felt else Setback.AIR)
             return None
+        if self._guidance.has_strayed(belief, self._begun_at, self._end):
+            # The model is wrong about this contact, so going on from here would stray further.
+            self._landing = self._descent.travel().retreat(belief.pose, tip).point[:2]
+            self._end_attempt(pose, goal, Setback.CRAMPED)
+            return None
         course = self._course(belief, tip, goal)
-        if self._guidance.is_cramped(belief, course, self._begun_at):
+        if self._helm.is_barred or self._guidance.is_cramped(belief, course):
             stuck = self._error(self._begun_at, pose) < _STUCK
             self._end_attempt(pose, goal, Setback.CRAMPED if stuck else None)
             return None

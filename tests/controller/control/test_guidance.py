@@ -38,10 +38,11 @@ def test_a_block_that_passes_a_wall_is_slow_even_if_it_should_draw_away(slant):
 
 @pytest.mark.parametrize("robot_offset", [0.0, 0.004])
 def test_a_push_ends_once_the_block_has_strayed_to_the_wall_whatever_its_course(robot_offset):
-    def is_cramped(gap, at_first):
-        belief = beside_the_wall(gap, robot_offset)
-        return GUIDANCE.is_cramped(belief, ALONG_THE_WALL, Pose(-0.1, -at_first))
+    def has_strayed(gap, at_first, at_last=0.02):
+        ends = Pose(-0.1, -at_first), Pose(0.1, -at_last)
+        return GUIDANCE.has_strayed(beside_the_wall(gap, robot_offset), *ends)
 
-    assert is_cramped(0.002, at_first=0.006)
-    assert not is_cramped(0.002, at_first=0.002)
-    assert not is_cramped(0.004, at_first=0.02)
+    assert has_strayed(0.003, at_first=0.006)
+    assert not has_strayed(0.003, at_first=0.003)
+    assert not has_strayed(0.003, at_first=0.02, at_last=0.002)
+    assert not has_strayed(0.005, at_first=0.02)

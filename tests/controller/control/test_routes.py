@@ -10,6 +10,7 @@ import pytest
 import shapely
 
 from controller.control.cycle import Outcome
+from controller.control.helm import Helm
 from controller.control.motion import Aim
 from controller.control.navigator import Leg, Navigator
 from controller.control.rig import open_loop
@@ -207,3 +208,23 @@ def test_an_outcomes_errors_are_the_worst_blocks_from_the_nearest_goal_that_will
         open_loop(settings, rig, attach(rig.clock)) as loop,
     ):
         assert loop.run().errors == pytest.approx((0.1, 0.2), abs=0.01)
+
+
+def test_a_push_that_a_limit_bars_is_given_up(monkeypatch):
+    """As when the pusher's arc would meet another block, while there is room where it rests."""
+    pushing = []
+    monkeypatch.setattr(Helm, "_strays", lambda _, path: any(pushing) and path.velocities.any())
+    settings = load_settings(None, {"simulation.starts": [{"x": 0.0, "y": 0.1}]})
+    trial, cycles = run(settings, lambda _, cycle: pushing.append(cycle.phase == "push"))
+    assert "no room" in trial.reason
+    assert 0 < sum(cycle.phase == "push" for cycle in cycles) < 30 * trial.contacts
+    assert trial.time_s < 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [8, 15])
+def test_a_block_that_turns_less_than_the_model_says_does_not_creep_into_a_disc(seed):
+    settings = load_settings(None, {"simulation.physics.scenario": "pocket"})
+    (trial,) = run_trials(settings, "sim", range(seed, seed + 1), 1, print)
+    assert trial.success, trial.reason
+    assert trial.obstacle_clearance > 0.002
