@@ -25,6 +25,7 @@ _CRUMB = 0.005  # [m] between the points of the way that the pusher came
 _LOOK_BACK = 0.06  # [m] along that way, at which the pusher aims
 _STIRRED, _STIRRED_WITHIN = 0.001, 1.0  # the arm must have moved so far [m] so lately [s]
 _KEPT_CONTRAST = 0.3  # of a tag that the arm's edge has only begun to cover
+_SWEEP = 0.002  # [m] of the tip between two frames, below which the arm wipes out no tag
 _LEARNING_STEP = 0.003  # [m] of the tip; a resting arm teaches nothing new
 
 
@@ -46,7 +47,7 @@ class _Glimpse(NamedTuple):
 
     image: Image
     observation: Observation
-    pose: Pose
+    tip: Array
 
 
 class Lookout:
@@ -98,7 +99,7 @@ class Lookout:
         self, image: Image, observation: Observation, view: View | None, pose: Pose, tip: Array
     ) -> None:
         """Take a frame whose pose was accepted, and the tip (3,) at its exposure."""
-        self._glimpse = _Glimpse(image, observation, pose)
+        self._glimpse = _Glimpse(image, observation, tip)
         self.sight, self.remark, self._is_overlooked = Sight.CLEAR, "", False
         if view is not None and len(self._ids):
             self._camera = np.array(view.pose.position)
@@ -167,15 +168,18 @@ class Lookout:
             return could_hide(self._camera, self._tags(pose), tip)
         last = [tag for tag in self._glimpse.observation.detections if tag.used]
         seen = np.isin(self._ids, [tag.id for tag in last])
+        # A tag beside the arm shows the arm's edge even under a cover, so one is not enough.
+        kept = [
+            _contrast(image, tag.corners)
+            >= _KEPT_CONTRAST * _contrast(self._glimpse.image, tag.corners)
+            for tag in last
+        ]
+        least = len(kept) / 2 if math.dist(tip, self._glimpse.tip) > _SWEEP else len(kept)
         return (
             self._now - self._stirred <= _STIRRED_WITHIN
             and (len(self._ids) <= 2 or not seen.all())
             and could_hide(self._camera, self._tags(pose)[seen], tip)
-            and any(
-                _contrast(image, tag.corners)
-                >= _KEPT_CONTRAST * _contrast(self._glimpse.image, tag.corners)
-                for tag in last
-            )
+            and sum(kept) >= max(least, 1)
         )
 
 

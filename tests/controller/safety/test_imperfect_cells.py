@@ -152,3 +152,20 @@ def test_lost_frames_while_the_arm_hides_the_block_end_in_backing_away():
     trial, _ = simulate(LAB, HIDING_SEED, HIDING_START, watch=drop)
     assert trial.holds >= 1
     assert trial.success, trial.reason
+
+
+def test_a_cover_is_not_taken_for_the_arm_whose_edge_shows_on_one_of_the_tags():
+    struck = []
+
+    def cover(rig, loop, cycle):
+        """Strike as the pusher comes down beside the block, with part of the tags under the arm."""
+        used = cycle.observation.tags_used if cycle.observation else ()
+        is_slow = np.linalg.norm(cycle.arm.velocity) < 0.03 and cycle.arm.position[2] < 0.045
+        if is_slow and 2 <= len(used) <= 3 and not struck:
+            struck.append(cycle.time)
+            rig.camera.inject(CameraFault.COVERED, rig.clock.now(), 10.0)
+
+    _, cycles = simulate({"goal.time_limit": 3.0}, start=Pose(0.1, -0.05, 1.5), watch=cover)
+    later = [each for each in cycles if each[0].time > struck[0] + 0.2]
+    assert {sight for _, sight, _ in later} == {Sight.LOST}
+    assert way(later) < 0.001
