@@ -12,6 +12,8 @@ from spot_core.pop.rounding.extraction import Extraction
 Method = Literal["auto", "naive", "gns", "ordered"]
 _THRESHOLDS = (1e-2, 1e-5)
 _PENALTIES = (1e3, 30.0, 1.0)
+_GAIN = 0.01  # of the gap, which earns half as many tries again
+_OVERTIME = 4  # times the tries, at most
 
 
 class Rounded(NamedTuple):
@@ -32,7 +34,8 @@ def round_moments(
     """Refine the points that a method extracts.
 
     "auto" tries each method in turn until the gap closes. Then come random starts: samples of the
-    moments, and the best point so far with a part of it drawn again.
+    moments, and the best point so far with a part of it drawn again. They go on past `tries`
+    while they still narrow the gap.
     """
 
     def attains(point: Point) -> bool:
@@ -48,13 +51,16 @@ def round_moments(
         points += [local.refine(start, penalty) for penalty in _PENALTIES]
         if attains(best()):
             break
-    random = np.random.default_rng(0)
-    for number in range(tries if method == "auto" else 0):
-        if attains(best()):
+    random, last = np.random.default_rng(0), tries
+    for number in range(_OVERTIME * tries if method == "auto" else 0):
+        before = best()
+        if attains(before) or number >= last:
             break
-        is_fresh = number < tries / 4 or not best().feasible
-        start = extraction.sample(random, None if is_fresh else best().x)
+        is_fresh = number < tries / 4 or not before.feasible
+        start = extraction.sample(random, None if is_fresh else before.x)
         points.append(local.refine(start, _PENALTIES[number % len(_PENALTIES)]))
+        if before.value - best().value > _GAIN * abs(before.value - bound):
+            last = max(last, number + tries // 2)
 
     minimizers: list[Point] = []
     for point in sorted(filter(attains, points), key=lambda point: point.value):
