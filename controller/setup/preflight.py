@@ -191,9 +191,9 @@ def first_push(settings: Settings, blocks: Sequence[Pose], planning: Planning) -
         return "The plan holds no push."
     push = answer.plan.pushes[0]
     x, y = block.to_parent(push.contact)
-    return (
-        f"It will go to ({x:.3f}, {y:.3f}) m at up to {speed:g} m/s, "
-        f"and push by {push.chord * 1e3:.0f} mm (gap of the plan: {answer.plan.gap:.2%})."
+    return (  # a run prices its contacts by where the pusher is, and by what the arm hides
+        f"It will move at up to {speed:g} m/s. A trial plan (gap {answer.plan.gap:.2%}) first "
+        f"pushes at ({x:.3f}, {y:.3f}) m; the run may choose another contact."
     )
 
 
