@@ -261,7 +261,7 @@ def test_a_suspended_controller_does_not_carry_on_by_itself(open_station, assert
 @pytest.mark.parametrize(
     ("options", "fault", "changes", "status", "words"),
     [
-        (["--dry-run", "--yes"], None, {}, 0, "It will go to"),
+        (["--dry-run", "--yes"], None, {}, 0, "first pushes at"),
         pytest.param([], None, {}, 1, FIRST_QUESTION, marks=pytest.mark.slow),
         pytest.param(["--yes"], "local_mode", {}, 3, "local mode", marks=pytest.mark.slow),
         pytest.param(
