@@ -11,7 +11,7 @@ from PIL import Image
 from typer.testing import CliRunner
 
 from controller.cli import app
-from controller.control.cycle import Outcome
+from controller.control.cycle import BlockState, Outcome
 from controller.control.rig import open_loop
 from controller.planning.choice import open_planning
 from controller.settings.file import load_settings
@@ -201,7 +201,7 @@ def test_the_animation_shows_obstacles_and_props(tmp_path):
     def shares_of_ink_and_props(settings):
         with open_simulated_rig("sim", settings, 0, Pose()) as rig:
             animation, arm = Animation(settings, rig.world.props), rig.arm.state()
-            one = {"pose": Pose(), "goal": Pose(), "block": 0, "others": (), "route": ()}
+            one = {"pose": Pose(), "blocks": [BlockState(Pose(), Pose())], "block": 0, "route": ()}
             animation(SimpleNamespace(time=0.0, answer=None, arm=arm, **one))
         animation.save(tmp_path / "run.gif")
         with Image.open(tmp_path / "run.gif") as gif:
