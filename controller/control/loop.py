@@ -250,6 +250,15 @@ class ControlLoop:
             reason = f"time ran out after {self.goal.time_limit:g} s{held or trouble}"
         else:
             return None
-        counts = self._cycles, mission.contacts
-        found = cycle.learned, self._watches[0].estimator.deviations, worst_errors(cycle.blocks)
-        return Outcome(success, stopped, reason, cycle.time, cycle.pose, *counts, *found)
+        return Outcome(
+            success,
+            stopped,
+            reason,
+            cycle.time,
+            cycle.pose,
+            cycles=self._cycles,
+            contacts=mission.contacts,
+            learned=cycle.learned,
+            deviations=self._watches[0].estimator.deviations,
+            errors=worst_errors(cycle.blocks),
+        )

@@ -87,7 +87,9 @@ def _as_rank_one(sdp: Sdp, row: int, block: int) -> _Null | None:
         return None
     if (diagonal := np.sum(rows[places] == columns[places])) * (diagonal + 1) != 2 * len(places):
         return None
-    matrix = coefficient_matrix(np.bincount(places, sdp.a.data[span], len(rows)), size)
+    coefficients = np.zeros(len(rows))
+    np.add.at(coefficients, places, sdp.a.data[span])
+    matrix = coefficient_matrix(coefficients, size)
     pivot = int(np.argmax(np.abs(matrix.diagonal())))
     if not (weight := matrix[pivot, pivot]):
         return None
